@@ -13,9 +13,10 @@ from calcium_course.publishing import selection
 from calcium_course.publishing.execution import side_by_side
 from calcium_course.publishing.grading import BEST_FIRST, NOT_RUN, Report, best, grade
 from calcium_course.publishing.submissions import Work, exercises_by_chapter, find_learners
-from calcium_course.teaching.checking import CORRECT, NOT_ATTEMPTED
+from calcium_course.teaching.checking import CORRECT, NOT_ATTEMPTED, Verdict
 
 _COLUMNS = ["learner", "notebook", "chapter", "exercise", "status", "message", "tries"]
+_Marks = dict[str, list[tuple[str, Verdict]]]  # by chapter: each best verdict, and its notebook
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -75,9 +76,10 @@ def run(args: argparse.Namespace) -> int:
         }
         for learner, own_jobs in jobs.items():
             reports = [job.result() for job in own_jobs]
-            print(f"\n{learner}", *_details(reports, chapters), sep="\n  ", flush=True)
-            rows += [(learner, *row) for row in _rows(reports, chapters)]
-            scores.append(f"{learner}: {_score(reports, wanted)}")
+            marks = {key: [best(reports, n) for n in numbers] for key, numbers in chapters.items()}
+            print(f"\n{learner}", *_details(reports, marks), sep="\n  ", flush=True)
+            rows += [(learner, *row) for row in _rows(reports, marks)]
+            scores.append(f"{learner}: {_score(marks)}")
             complete &= not any(report.problem for report in reports)
     finally:
         pool.shutdown(cancel_futures=True)
@@ -106,12 +108,12 @@ def _chapters(chosen: tuple[str, ...] | None, works: list[Work]) -> dict[str, li
     return chapters
 
 
-def _details(reports: list[Report], chapters: dict[str, list[str]]) -> list[str]:
+def _details(reports: list[Report], chapters: _Marks) -> list[str]:
     lines: list[str] = []
     problems = {report.problem for report in reports if report.problem}
     idle: dict[str, list[str]] = {"Not attempted": [], "Not handed in": []}
-    for chapter, numbers in chapters.items():
-        marks = [best(reports, number) for number in numbers]
+    for chapter, marks in chapters.items():
+        numbers = [verdict.exercise for _, verdict in marks]
         names = [report.name for report in reports if report.verdicts.keys() & numbers]
         if all(verdict.status == NOT_ATTEMPTED for _, verdict in marks):
             idle["Not attempted" if names else "Not handed in"].append(chapter)
@@ -130,19 +132,18 @@ def _details(reports: list[Report], chapters: dict[str, list[str]]) -> list[str]
     return lines + [f"{r.name}: not run to its end. {r.problem}" for r in reports if r.problem]
 
 
-def _score(reports: list[Report], wanted: set[str]) -> str:
-    marks = [best(reports, number) for number in wanted]
+def _score(chapters: _Marks) -> str:
+    marks = [mark for own in chapters.values() for mark in own]
     counts = Counter(verdict.status if name else "not handed in" for name, verdict in marks)
     others = [f"{counts[key]} {key}" for key in (*BEST_FIRST[1:], "not handed in") if counts[key]]
     rest = f" {', '.join(others)}." if others else ""
-    return f"{counts[CORRECT]} of {len(wanted)} exercises correct.{rest}"
+    return f"{counts[CORRECT]} of {len(marks)} exercises correct.{rest}"
 
 
-def _rows(reports: list[Report], chapters: dict[str, list[str]]) -> list[tuple[str, ...]]:
-    rows: list[tuple[str, ...]] = []
-    for chapter, numbers in chapters.items():
-        for name, one in (best(reports, number) for number in numbers):
-            rows.append(
-                (name, chapter, one.exercise, one.status, one.message, str(one.tries or ""))
-            )
+def _rows(reports: list[Report], chapters: _Marks) -> list[tuple[str, ...]]:
+    rows = [
+        (name, chapter, one.exercise, one.status, one.message, str(one.tries or ""))
+        for chapter, marks in chapters.items()
+        for name, one in marks
+    ]
     return rows + [(r.name, "", "", NOT_RUN, r.problem, "") for r in reports if r.problem]

@@ -37,7 +37,6 @@ from calcium_course.publishing.selection import Selection, number_of
 from calcium_course.publishing.site import image_tag
 
 _SETTINGS = {"chapters": None, "solutions": True, "pyodide": None, "pages": ["*"], "execute": ["*"]}
-_MARK = ".calcium-course-site"  # as `sources.claim` names it
 # What a build leaves that the next may not overwrite. Other files, such as slides, are not ours.
 _WRITTEN = (
     *("book/**/*.html", "exercises/**/*.html", "py-modindex.html", "searchindex.js"),
@@ -145,11 +144,12 @@ class _Build:
         static = sorted([*root.glob("book/_static/**/*.*"), *in_page.WEB.glob("*.js")])
         titles = sorted((name, title.astext()) for name, title in env.titles.items())
         self.shape = _digest(titles, self.selection, python, *map(Path.read_bytes, static))
+        self.mark = sources.mark_of(folder, "site")
         try:
-            written = json.loads((folder / _MARK).read_bytes())[self.shape]
+            written = json.loads(self.mark.read_bytes())[self.shape]
         except (FileNotFoundError, ValueError, KeyError):
             written = {}
-            (folder / _MARK).write_bytes(b"")
+            self.mark.write_bytes(b"")
             for path in [path for pattern in _WRITTEN for path in folder.glob(pattern)]:
                 if path.is_file():
                     path.unlink()
@@ -159,8 +159,7 @@ class _Build:
 
     def finish(self, app: Sphinx, error: Exception | None) -> None:
         if not error and app.builder.format == "html":
-            mark = json.dumps({self.shape: app.env.all_docs})
-            sources.write_if_changed(Path(app.outdir, _MARK), mark)
+            sources.write_if_changed(self.mark, json.dumps({self.shape: app.env.all_docs}))
         if app._warncount:  # Sphinx would not repeat its warnings about a page that it has read
             Path(app.doctreedir, ENV_PICKLE_FILENAME).unlink(missing_ok=True)
 

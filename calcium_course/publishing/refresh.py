@@ -15,10 +15,9 @@ from typing import Any
 from calcium_course.errors import InputError
 from calcium_course.publishing import saved, sources
 from calcium_course.publishing.own_copy import files_of
-from calcium_course.publishing.selection import Selection, number_of, numbers_in
+from calcium_course.publishing.selection import GUIDE, Selection, number_of, numbers_in
 
 RECORD = ".calcium-course.json"
-_GUIDE = "book/instructors.md"
 
 
 @dataclass
@@ -58,9 +57,9 @@ def refresh(folder: Path, chapters: tuple[str, ...] | None, solutions: bool | No
                 _deliver(folder, name, text, written, changes)
             except OSError as error:
                 changes.failed.append(f"{name} ({error.strerror})")
-        if _GUIDE not in files and _examine(folder, _GUIDE, written)[0]:
-            (folder / _GUIDE).unlink()
-            changes.removed.append(_GUIDE)
+        if GUIDE not in files and _examine(folder, GUIDE, written)[0]:
+            (folder / GUIDE).unlink()
+            changes.removed.append(GUIDE)
     finally:
         _remember(folder, selection, written)
     return changes
@@ -70,7 +69,7 @@ def solutions_in(folder: Path) -> list[str]:
     """Return the files of a copy that hold worked solutions or the instructor's guide."""
     notebooks = (path for path in folder.glob("exercises/**/*.ipynb") if os.access(path, os.R_OK))
     found = [path for path in notebooks if b"Worked solution" in path.read_bytes()]
-    found += folder.glob(f"book/**/{Path(_GUIDE).stem}*")
+    found += folder.glob(f"book/**/{Path(GUIDE).stem}*")
     return sorted(path.relative_to(folder).as_posix() for path in found)
 
 

@@ -12,7 +12,7 @@ from calcium_course.errors import InputError
 from calcium_course.publishing import sources
 
 PRIMER = "P"
-_GUIDE = "instructors"
+GUIDE = "book/instructors.md"
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Selection:
         """
         number = number_of(page)
         if number is None:
-            return self.solutions or Path(page).stem != _GUIDE
+            return self.solutions or Path(page).stem != Path(GUIDE).stem
         chosen = self.numbers
         return chosen is None or number in chosen or (number == PRIMER and "0" in chosen)
 

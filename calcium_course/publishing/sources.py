@@ -69,9 +69,14 @@ def write_if_changed(path: Path, content: str | bytes) -> None:
         draft.replace(path)
 
 
+def mark_of(folder: Path, product: str) -> Path:
+    """Return the file which says that `folder` holds our `product`."""
+    return folder / f".calcium-course-{product}"
+
+
 def claim(folder: Path, product: str) -> None:
     """Mark `folder` as holding our `product`, unless someone else's files could be overwritten."""
-    mark = folder / f".calcium-course-{product}"
+    mark = mark_of(folder, product)
     if folder.exists() and not mark.exists() and (folder.is_file() or any(folder.iterdir())):
         raise InputError(
             f"{folder} exists and does not come from an earlier build of the {product}. "
