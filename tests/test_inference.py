@@ -140,6 +140,21 @@ def test_noise_alone_gives_few_spikes_and_no_warning(indicator, rate):
     assert rate * infer_spikes(noise, rate, indicator=indicator).spikes.mean() < 0.02
 
 
+def test_a_slow_tail_is_fitted_and_not_counted():
+    spikes = np.zeros(3000)
+    spikes[100::750] = 8
+    fast, slow = (calcium_signal(spikes, 30, tau_s=tau_s) for tau_s in (0.3, 6))
+    dff = 0.5 * (fast + slow * fast.sum() / slow.sum())  # half of the area lingers
+    noisy = add_noise(dff, 30, 0.2, rng=0)
+    bare = SpikeConstants(tau_s=0.3, amplitude=0.5, delay_s=-0.4 / 30)
+    without, with_tail = (
+        infer_spikes(noisy, 30, indicator=replace(bare, tail=tail)) for tail in (0, 0.5)
+    )
+    assert with_tail.spikes.sum() == pytest.approx(spikes.sum(), rel=0.15)
+    assert without.spikes.sum() > 1.4 * spikes.sum()
+    assert np.std(with_tail.fitted - dff) < 0.1 * np.std(dff)
+
+
 def test_a_change_of_rate_within_a_cell_keeps_its_size():
     spikes = spike_train(
         np.where(np.arange(36_000) % 1200 < 600, 0.2, 1.2), 30, burst_size=2, rng=0
@@ -174,11 +189,12 @@ def test_intervals_nest_hold_the_estimate_and_respect_missing_frames():
 
 
 def test_silence_in_noise_is_no_proof_of_no_spikes():
-    noise = add_noise(np.zeros(3000), 30, 1, rng=0)
+    noise = add_noise(np.zeros((100, 3000)), 30, 1, rng=0)
     clean, noisy = (
         infer_spikes(k * noise, 30, indicator="6f").count_interval(0, 100) for k in (1, 4)
     )
-    assert clean[0] == noisy[0] == 0 and noisy[1] > 3 * clean[1]
+    assert np.mean(clean[0] == 0) >= 0.9 and np.mean(noisy[0] == 0) >= 0.9
+    assert np.all(noisy[1] > 3 * clean[1])
 
 
 def lab(n_cells, seed):

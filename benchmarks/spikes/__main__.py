@@ -36,6 +36,7 @@ _LEFT_OUT = {
     "delay": "delay_s",
     "moving baseline": "drift_sd",
     "supralinearity": "supralinearity",
+    "tail": "tail",
     "bursts": "burstiness",
     "event weight": "event_weight",
     "fading": "threshold",

@@ -38,6 +38,7 @@ def _from_table(indicator: str) -> SpikeConstants:
         caution=1.15,
         event_weight=0.4,
         threshold=0.045,
+        tail=0.2,
     )
 
 

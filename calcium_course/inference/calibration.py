@@ -37,7 +37,7 @@ _USUAL = {(30.0, 4.0): 0.5, (30.0, 0.0): 0.3, (10.0, 2.0): 0.2}  # with their we
 _OTHERS = [(120.0, 0.0), (60.0, 4.0), (30.0, 2.0), (15.0, 6.0), (5.0, 0.0)]
 _PIECE_S, _MOST_PIECES = 60.0, 6  # of each neuron, for fitting the shape
 _FEWEST_SPIKES = 20
-_SIZE_EXPONENT = -0.4
+_SIZE_EXPONENT = -0.35
 _LEAST_CAUTION = 1.08  # with less, pure noise now and then passes for a burst
 
 
@@ -202,6 +202,7 @@ def _fit_shape(copies: list[list[Neuron]], start: SpikeConstants) -> SpikeConsta
             drift_sd=start.drift_sd * np.exp(x[1] + x[5] / 2),
             caution=_LEAST_CAUTION + max(start.caution - _LEAST_CAUTION, 0.05) * np.exp(2 * x[6]),
             event_weight=1 / (1 + (1 / weight - 1) * np.exp(-2 * x[7])),
+            tail=np.clip(start.tail + 0.3 * x[8], 0, 0.6),
         )
 
     neurons = [_sample(neuron) for copy in copies for neuron in copy]
@@ -212,11 +213,11 @@ def _fit_shape(copies: list[list[Neuron]], start: SpikeConstants) -> SpikeConsta
         trial = constants(x)
         return lambda trace: find_events(trace, trial)[0]
 
-    return constants(maximise_r(method, 8, neurons, weights, pull=0.02 / n_neurons))
+    return constants(maximise_r(method, 9, neurons, weights, pull=0.008 / n_neurons))
 
 
 def _fit_threshold(found: list[list[Found]], start: SpikeConstants) -> SpikeConstants:
-    """The threshold that keeps fold changes truest, among those that cost under 0.01 in r."""
+    """The threshold that keeps fold changes truest, at a small cost in r: 0.01 at most."""
     weights, thresholds = np.array(list(_USUAL.values())), np.geomspace(0.02, 0.16, 13)
     r, loss = np.empty((2, len(thresholds)))
     for i, threshold in enumerate(thresholds):
@@ -225,7 +226,7 @@ def _fit_threshold(found: list[list[Found]], start: SpikeConstants) -> SpikeCons
         slopes = np.ma.median(np.ma.masked_invalid(scores[..., 1]), axis=1).filled(1)
         moved = np.log(threshold / max(start.threshold, thresholds[0]))
         r[i] = weights @ scores[..., 0].mean(axis=1)
-        loss[i] = weights @ (slopes - 1) ** 2 + 0.2 * moved**2 / len(found[0])
+        loss[i] = weights @ (slopes - 1) ** 2 - 2 * r[i] + 0.2 * moved**2 / len(found[0])
     return replace(start, threshold=thresholds[np.where(r > r.max() - 0.01, loss, np.inf).argmin()])
 
 
@@ -252,7 +253,10 @@ def _fit_multiplier(found: list[list[Found]], start: SpikeConstants) -> SpikeCon
     """Regress the logarithm of true over inferred count on noise and frame interval."""
     design, shortfall = [], []
     for neuron in (neuron for copy in found for neuron in copy):
-        totals = [count_spikes(events, one.trace, start)[0].sum() for one, events in neuron]
+        # No gain would restore a silenced cell, and trying to would inflate all the others.
+        totals = [
+            count_spikes(e, one.trace, start, may_silence=False)[0].sum() for one, e in neuron
+        ]
         logs = [
             np.log(conditions(one.trace.noise_level, one.trace.frame_rate)) for one, _ in neuron
         ]
@@ -325,7 +329,7 @@ def maximise_r(
         gain = now @ now - then @ then
         if gain > 0:
             x, now = proposed, then
-        if gain < 5e-4:
+        if gain < 2e-4:
             break
     return x
 

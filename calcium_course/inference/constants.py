@@ -53,6 +53,8 @@ class SpikeConstants:
         for a clean recording: the threshold rises with the noise. At 0 nothing is faded.
     spread : float
         SD of the logarithm of true over inferred count, for a new cell in a clean recording.
+    tail : float
+        From 0 to 1. The share of a transient's area that lingers for seconds after its decay.
     """
 
     tau_s: float
@@ -69,6 +71,7 @@ class SpikeConstants:
     size_exponent: float = 0.0
     threshold: float = 0.0
     spread: float = 0.4
+    tail: float = 0.0
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)):
@@ -78,8 +81,8 @@ class SpikeConstants:
             elif not np.isfinite(value):
                 raise InputError(f"{name} must be a finite number, not {value!r}.")
             object.__setattr__(self, name, float(value))
-        if self.event_weight > 1:
-            raise InputError(f"event_weight must be from 0 to 1, not {self.event_weight!r}.")
+            if name in ("event_weight", "tail") and value > 1:
+                raise InputError(f"{name} must be from 0 to 1, not {value!r}.")
 
     def spikes_per_event(self, noise_level: float, frame_rate: float, size: float = 1.0) -> float:
         """The factor that makes the total count right for the typical neuron.

@@ -4,6 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.signal import lfilter
 from scipy.special import ndtri
 
 from calcium_course.arrays import Floats
@@ -16,6 +17,7 @@ from calcium_course.inference.posterior import FrameModel, expected_events
 # Round values that all indicators share.
 _DRIFT_TIME_S = 6.0
 _MOST_DRIFT = 0.5  # as a share of the signal's SD, so that small transients do not pass for drift
+_TAIL_TIME_S = 3.0
 _BURST_TIME_S = 0.2
 _FIRST_RATE_HZ = 1.0
 _LEAST_BACKGROUND = 0.3
@@ -23,7 +25,7 @@ _RESTING_MISFIT = 0.015  # error of the model in a 1-second average, as a share 
 _LEVEL_MISFIT = 0.005  # the same, as a share of the calcium signal
 _FRAME_LAG = 0.4  # frames by which sampling alone makes a jump late
 _BUMP_S = 0.05  # SD of the window within which events belong to one bump
-_LEAST_KEPT, _KEPT_EXPONENT = 0.125, -0.6
+_LEAST_KEPT, _KEPT_EXPONENT = 0.125, -0.5
 _NOISE_BUMP = 0.19  # expected events; the typical bump in pure noise is smaller
 _SLACK = 0.5  # spikes added before the spread applies, as small counts are the least certain
 
@@ -52,8 +54,12 @@ def prepare(dff: Floats, frame_rate: float, level: float | None = None) -> Trace
 
 def find_events(trace: Trace, constants: SpikeConstants) -> tuple[Floats, Floats, Floats]:
     """The expected events (0 in missing frames), calcium and drift in each frame."""
-    y, frame_rate = trace.above_rest, trace.frame_rate
-    seen = ~np.isnan(y)
+    seen, frame_rate = ~np.isnan(trace.above_rest), trace.frame_rate
+    # The tail is a share of the last seconds' mean signal. Left in, it would pass for more spikes.
+    # One filter takes it out, and the inverse gives calcium and drift their own parts of it back.
+    memory = decay_factor(_TAIL_TIME_S, frame_rate)
+    tailless = [1 - constants.tail * (1 - memory), -memory], [1, -memory]
+    y = np.where(seen, lfilter(*tailless, np.nan_to_num(trace.above_rest)), np.nan)
     misfit = frame_rate * (_RESTING_MISFIT * constants.amplitude) ** 2
     signal_variance = max(y[seen].var() - trace.noise_sd**2, 0.0)
     # The shorter the frames, the more places there are at which noise can pass for a jump.
@@ -72,18 +78,21 @@ def find_events(trace: Trace, constants: SpikeConstants) -> tuple[Floats, Floats
         background=max(1 - constants.burstiness / 2, _LEAST_BACKGROUND),
         first_rate=_FIRST_RATE_HZ / frame_rate,
     )
-    events, calcium, drift = expected_events(y, model)
+    events, *parts = expected_events(y, model)
+    calcium, drift = lfilter(*tailless[::-1], parts)
     frames = np.arange(len(y))
     lag = constants.delay_s * frame_rate + _FRAME_LAG
     return seen * np.interp(frames + lag, frames, events), calcium, drift
 
 
-def count_spikes(events: Floats, trace: Trace, constants: SpikeConstants) -> tuple[Floats, float]:
+def count_spikes(
+    events: Floats, trace: Trace, constants: SpikeConstants, *, may_silence: bool = True
+) -> tuple[Floats, float]:
     """Spikes in each frame, and the rate in Hz of the faint events that were left out.
 
     The posterior mean spreads a low rate over all quiet frames, for spikes that the noise might
     hide. That floor makes quiet periods look busier than they are, so faint bumps are faded out.
-    So is the whole of a cell whose typical bump is no larger than those of pure noise.
+    With `may_silence`, so is a whole cell whose typical bump is no larger than those of pure noise.
     """
     width = _BUMP_S * trace.frame_rate
     reach = int(4 * width)
@@ -97,7 +106,7 @@ def count_spikes(events: Floats, trace: Trace, constants: SpikeConstants) -> tup
     if constants.threshold:
         # Where most events are faint, the clear ones stand for some that were missed.
         factor *= max(kept.sum() / events.sum(), _LEAST_KEPT) ** _KEPT_EXPONENT
-        kept *= _fade(size, _NOISE_BUMP, 6)
+        kept *= _fade(size, _NOISE_BUMP, 6) if may_silence else 1
     seconds = np.count_nonzero(~np.isnan(trace.above_rest)) / trace.frame_rate
     return factor * kept, float(per_event(max(size, 1)) * (events - kept).sum() / seconds)
 

@@ -66,7 +66,7 @@ def expected_events(y: Floats, model: FrameModel) -> tuple[Floats, Floats, Float
     mean = events * model.amplitude  # of each stand-in
     # Stand-ins that start far wider than the noise would soak up the small jumps of a clean trace,
     # and a few sweeps cannot narrow them enough to find those again.
-    variance = np.minimum(10 * mean * model.amplitude, 2 * model.noise_variance)
+    variance = np.minimum(10 * mean * model.amplitude, model.noise_variance)
     calcium, baseline = np.zeros(n_frames), np.zeros(n_frames)
     ahead = np.empty((n_frames, 6))
     drift_step = model.drift_variance * (1 - model.drift_gamma**2)
