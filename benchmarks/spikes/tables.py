@@ -65,10 +65,10 @@ def _summary(rows: pd.DataFrame) -> pd.Series:
 
 
 def _in_noise() -> pd.DataFrame:
-    """The mean of ten cells of five minutes, by frame rate and ν."""
+    """The mean of 100 cells of five minutes, by frame rate and ν. A few cells hold most of it."""
     rates = {}
-    for frame_rate, level in [(rate, level) for rate in (7.5, 30, 60) for level in (1, 2, 4, 8)]:
-        noise = add_noise(np.zeros((10, round(300 * frame_rate))), frame_rate, level, rng=1)
+    for frame_rate, level in [(rate, level) for rate in (7.5, 30, 60) for level in (2, 4, 8)]:
+        noise = add_noise(np.zeros((100, round(300 * frame_rate))), frame_rate, level, rng=1)
         rates[frame_rate, level] = {
             name: frame_rate * infer_spikes(noise, frame_rate, indicator=name).spikes.mean()
             for name in INDICATORS
