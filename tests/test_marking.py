@@ -110,7 +110,7 @@ def test_a_class_is_checked_despite_broken_and_endless_notebooks(tmp_path, capsy
     (tmp_path / "damaged/a.ipynb").write_text('{"cells": [')
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.ipynb")}
 
-    assert main(["check", str(tmp_path), "--timeout", "20", "--csv", str(tmp_path / "c.csv")]) == 1
+    assert main(["check", str(tmp_path), "--timeout", "10", "--csv", str(tmp_path / "c.csv")]) == 1
 
     table = pd.read_csv(tmp_path / "c.csv", dtype=str).fillna("")
     assert {(row.learner, row.exercise): row.status for row in table.itertuples()} == {

@@ -1,6 +1,7 @@
 """The built site and slides, opened from file:// in a real browser."""
 
 import re
+import shutil
 from contextlib import contextmanager
 
 import pytest
@@ -18,7 +19,11 @@ PAGES += [f"exercises/{path.stem}" for path in sources.exercises()]
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    return build_site(tmp_path_factory.mktemp("site")).parent
+    """A copy of the usual build, if there is one, brought up to date."""
+    folder, usual = tmp_path_factory.mktemp("site"), sources.ROOT / "_build/html"
+    if sources.mark_of(usual, "site").exists():
+        shutil.copytree(usual, folder, dirs_exist_ok=True)
+    return build_site(folder).parent
 
 
 @pytest.fixture(scope="module")
@@ -27,45 +32,63 @@ def decks(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def window(browser):
-    """One window without a network, as opening one takes longer than opening a page."""
-    context = browser.new_context(offline=True)
-    context.new_page()  # keeps it open
-    return context
-
-
-@contextmanager
-def opened(window, path, width, height):
-    """Open a page offline, and afterwards make sure that it needed nothing and broke nothing."""
-    tab = window.new_page()
-    tab.set_viewport_size({"width": width, "height": height})
-    faults = []
+def tab(browser):
+    """One tab without a network, as a new one would compile the theme's scripts anew."""
+    tab = browser.new_page(offline=True)
+    tab.faults = faults = []
     tab.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
     tab.on("requestfailed", lambda r: "ABORTED" in r.failure or faults.append(r.url))
     tab.on("pageerror", lambda error: "THEBE_JS_URL" in str(error) or faults.append(str(error)))
+    yield tab
+    tab.close()
+
+
+@contextmanager
+def opened(tab, path, width, height):
+    """Open a page offline, and afterwards make sure that it needed nothing and broke nothing."""
+    tab.faults.clear()
+    tab.set_viewport_size({"width": width, "height": height})
     tab.goto(path.as_uri())
     tab.evaluate("async () => { await window.MathJax?.startup?.promise }")
-    yield tab
+    yield
     assert tab.locator("mjx-merror, mjx-mtext[style*='red']").count() == 0
-    tab.close()
-    assert faults == []
+    assert tab.faults == []
 
 
-def move_sliders(area):
+# Each question to the browser is slow, so the page itself notes the picture after every key.
+WATCH = """slider => {
+  const picture = slider.closest(".explorer").querySelector("img"), start = slider.value, seen = [];
+  slider.addEventListener("keyup", () => seen.push(picture.src));
+  slider.focus({preventScroll: true});
+  return {
+    steps: Number(slider.max),
+    async box() {
+      await picture.decode();
+      picture.scrollIntoView({block: "center", behavior: "instant"});
+      const {x, y, width, height} = picture.getBoundingClientRect();
+      return {x, y, width, height};
+    },
+    changes() {
+      slider.value = start;
+      slider.dispatchEvent(new Event("input", {bubbles: true}));
+      return seen.slice(1).map((src, step) => src !== seen[step]);
+    },
+  };
+}"""
+
+
+def move_sliders(tab, within):
     """Step each slider through its range by keyboard, and see the picture change each time."""
-    for explorer in area.locator(".explorer").all():
-        picture = explorer.locator("img")
-        for slider in explorer.locator("input").all():
-            start = slider.input_value()
-            slider.press("Home")
-            on_screen = picture.screenshot()
-            for _ in range(int(slider.get_attribute("max"))):
-                before = picture.get_attribute("src")
-                slider.press("ArrowRight")
-                assert picture.get_attribute("src") != before
-            picture.evaluate("image => image.decode()")
-            assert picture.screenshot() != on_screen
-            slider.fill(start)
+    for slider in tab.locator(f"{within} .explorer input").all():
+        watch = slider.evaluate_handle(WATCH)
+        steps = watch.evaluate("watch => watch.steps")
+        on_screen = []
+        for keys in (["Home"], ["ArrowRight"] * steps):
+            for key in keys:
+                tab.keyboard.press(key)
+            on_screen.append(tab.screenshot(clip=watch.evaluate("watch => watch.box()")))
+        assert on_screen[0] != on_screen[1]
+        assert watch.evaluate("watch => watch.changes()") == [True] * steps
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -80,11 +103,11 @@ def test_a_page_is_small_and_clean(site, name):
 
 
 @pytest.mark.parametrize("name", PAGES)
-def test_a_page_works_offline_on_a_phone(window, site, name):
-    with opened(window, site / f"{name}.html", 380, 800) as tab:
+def test_a_page_works_offline_on_a_phone(tab, site, name):
+    with opened(tab, site / f"{name}.html", 380, 800):
         assert tab.locator("details[open].sd-dropdown").count() == 0
         assert tab.locator("article .math:not(:has(mjx-container))").count() == 0
-        move_sliders(tab)
+        move_sliders(tab, "article")
         tab.evaluate("document.querySelectorAll('article details').forEach(d => d.open = true)")
         assert tab.evaluate("document.documentElement.scrollWidth") <= 380
 
@@ -108,8 +131,8 @@ def test_equations_have_the_numbers_of_the_notebook(site, chapter):
 
 
 @pytest.mark.parametrize("chapter", CHAPTERS)
-def test_slides_fit_a_projector_and_their_sliders_work(window, decks, chapter):
-    with opened(window, decks / f"{chapter}.html", 1280, 720) as tab:
+def test_slides_fit_a_projector_and_their_sliders_work(tab, decks, chapter):
+    with opened(tab, decks / f"{chapter}.html", 1280, 720):
         tab.locator(".reveal.ready").wait_for()
         assert tab.locator(".explorer").count() > 0
         content = tab.locator("section.present .content")
@@ -120,22 +143,22 @@ def test_slides_fit_a_projector_and_their_sliders_work(window, decks, chapter):
             assert index == number
             assert not re.search(r"\\\(|\\\[|:::|\$|\{\{", text), number
             assert float(zoom) > 0.79, number
-            move_sliders(content)
+            move_sliders(tab, "section.present")
             tab.keyboard.press("PageDown")
 
 
-def test_a_deck_prints_a_page_per_slide(window, decks):
-    with opened(window, decks / f"{CHAPTERS[6]}.html", 1280, 720) as tab:
+def test_a_deck_prints_a_page_per_slide(tab, decks):
+    with opened(tab, decks / f"{CHAPTERS[6]}.html", 1280, 720):
         tab.get_by_role("link", name="Version to print").click()
         tab.locator(".pdf-page").first.wait_for()
         pages = re.findall(rb"/Type /Page\b", tab.pdf(prefer_css_page_size=True))
         assert len(pages) == tab.locator("section").count() > 10
 
 
-def test_the_presenter_sees_the_notes_and_moves_the_halls_slider(window, decks):
+def test_the_presenter_sees_the_notes_and_moves_the_halls_slider(tab, decks):
     from playwright.sync_api import expect
 
-    with opened(window, decks / f"{CHAPTERS[0]}.html", 1280, 720) as tab:
+    with opened(tab, decks / f"{CHAPTERS[0]}.html", 1280, 720):
         tab.locator(".reveal.ready").wait_for()
         tab.evaluate(
             "Reveal.slide(Reveal.getSlides().findIndex(s => s.querySelector('.explorer')))"
