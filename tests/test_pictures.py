@@ -18,13 +18,16 @@ LABELS = """() => [...document.querySelectorAll('text')].map(text => {
 WITH_CAPTION = re.compile(r"^!\[[^\]]{40,}\]\(pictures/(\w+\.svg)\)\n\n\*[^*]+\*$", re.M)
 
 
+@pytest.fixture(scope="module")
+def tab(browser):
+    return browser.new_page(offline=True)
+
+
 @pytest.mark.parametrize("path", DRAWINGS, ids=lambda path: path.stem)
-def test_labels_can_be_read_on_a_phone(browser, path):
-    tab = browser.new_page(offline=True)
+def test_labels_can_be_read_on_a_phone(tab, path):
     style = "<style>body {margin: 0} svg {width: 328px; height: auto}</style>"
     tab.set_content(style + path.read_text("utf-8"))
     labels, height = tab.evaluate(LABELS), tab.locator("svg").bounding_box()["height"]
-    tab.close()
     assert labels
     for label in labels:
         assert label["size"] > 10.5, label
