@@ -83,6 +83,7 @@ def no_garbage(request):
     """What an earlier module left open would warn at any moment, and spoil a count of warnings."""
     if request.path.name.startswith("test_"):
         gc.collect()
+        gc.freeze()  # so that the next collection need not search the libraries again
 
 
 @pytest.fixture(scope="session")

@@ -56,7 +56,8 @@ sys.retired = getattr(sys, "retired", []) + [sys.modules.pop(name) for name in o
 if "matplotlib" in sys.modules:
     sys.modules["matplotlib"].rcdefaults()
 gc.set_threshold(50_000)  # figures are made of many small objects, and drawn faster so
-%reset -f
+gc.freeze()  # what outlived the reset is libraries, which need not be searched for garbage again
+del gc, os, sys, ours
 """
 
 
