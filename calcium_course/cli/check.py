@@ -141,7 +141,7 @@ def _score(chapters: _Marks) -> str:
 
 
 def _rows(reports: list[Report], chapters: _Marks) -> list[tuple[str, ...]]:
-    rows = [
+    rows: list[tuple[str, ...]] = [
         (name, chapter, one.exercise, one.status, one.message, str(one.tries or ""))
         for chapter, marks in chapters.items()
         for name, one in marks
